@@ -84,21 +84,20 @@ class LargeShop:
             "group": f"group-{self._groups[number]:04}",
         }
         # A review's time follows from the product's name, so the copies of one product do not share theirs.
-        due, *rest = row["strategy"]["round"]
-        due = due and self.now + int(self._random.integers(round(REVIEW)))
+        (own, *rest), waits = row["strategy"]["round"], row.get("visits_wait_until")
+        due = own and self.now + int(self._random.integers(round(REVIEW)))
         mode, _, *others = row[OPEN]
         return row | {
             "record": to_json(record).decode(),
             "strategy": row["strategy"] | {"round": [due, *rest]},
+            "visits_wait_until": waits and (due if waits == own else min(waits, due)),
             OPEN: [mode, _STOCK, *others],
         }
 
     def events(self, seconds: float) -> tuple[Batch, int]:
         """A period's events, with each product's visits as a count; and how many products have any."""
         age = self.now - self._aged[HEADING]["first_tick"] / SECOND
-        rates = (
-            np.array([(row["totals"][0], row.get("orders", 0)) for row in self._originals]) * seconds / age
-        )
+        rates = np.array([(row[OPEN][5][0], row.get("orders", 0)) for row in self._originals]) * seconds / age
         visitors = self._random.poisson(rates[self._likes, 0])
         conversion = np.minimum(rates[:, 1] / np.maximum(rates[:, 0], 1e-9), 1)
         orders = self._random.binomial(visitors, conversion[self._likes])

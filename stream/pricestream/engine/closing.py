@@ -17,10 +17,13 @@ from pricestream.engine.teaching import (
     teach_quiet_time,
     teach_tally,
 )
+from pricestream.engine.waiting import let_wait
 from pricestream.strategies.base import Context
+from pricestream.strategies.group import Group
 
 _LATE = "Late events, credited to their schedule."
 _UNSEEN = f"Nothing is learnt, and the schedule stays: {UNSEEN.why}."
+_NOT_DUE = "The schedule stays: its next decision is not yet due."
 _period: Callable[[dict[str, Any]], Period] = Period.__pydantic_validator__.validate_python
 
 
@@ -63,23 +66,36 @@ def close_period(
     return outputs
 
 
+def report_visits(state: ProductState, before: Clock, now: Clock, group: Group) -> Period | None:
+    """Closes a period whose visits can wait, for a product that is not due. Otherwise it changes nothing."""
+    tally = _only_tally(state)
+    if tally is None or not let_wait(state, tally, before, now, group):
+        return None
+    state.tallies = {}
+    return _report(state, state.version, False, tally, before, now, _NOT_DUE)
+
+
 def report_unseen(state: ProductState, before: Clock, now: Clock) -> Period | None:
     """A shorter way to the same result, for the period that a replayed export is made of.
 
     The caller withholds it. None, and nothing changed, if there is more to do than to report it.
     """
-    terms, tallies, counted = state.terms, state.tallies, state.counted_until
-    tally = tallies.get(state.version)
-    if tally is None or len(tallies) > 1 or state.mode is not LEARNING or terms.sell_by is not None:
+    tally, counted = _only_tally(state), state.counted_until
+    if tally is None or state.terms.sell_by is not None:
         return None
     if counted is not None and counted != before.last and before.withheld_until != before.last:
         return None  # earlier time on sale has yet to teach
     _add_to_totals(state, (tally,), now)
     state.note("unseen")
     state.tallies = {}
-    if terms.counts_time:
+    if state.terms.counts_time:
         state.counted_until = now.last
     return _report(state, state.version, False, tally, before, now, _UNSEEN)
+
+
+def _only_tally(state: ProductState) -> Tally | None:
+    """That of the strategy's own schedule, if there are no late events and no condition holds."""
+    return state.tallies.get(state.version) if len(state.tallies) == 1 and state.mode is LEARNING else None
 
 
 def _add_to_totals(state: ProductState, tallies: Collection[Tally], now: Clock) -> None:
@@ -94,7 +110,7 @@ def _add_to_totals(state: ProductState, tallies: Collection[Tally], now: Clock) 
     if state.returns is not None:
         state.returns.add_period(units, now.last - state.latest[0] if state.latest else 0)
     totals = state.totals
-    state.latest = (now.last, visitors, whole(units), money(profit))
+    state.last_taught = (now.last, visitors, whole(units), money(profit))
     state.totals = (totals[0] + visitors, whole(totals[1] + units), money(totals[2] + profit))
 
 
@@ -123,8 +139,10 @@ def _decide(
     due = state.strategy.next_decision()
     asks = withheld is None and (on_sale if due is None else now.now >= due)
     if not (asks or switches):
+        if due is not None:
+            return _NOT_DUE, []
         why = during.withholds_events.why if during.withholds_events else "it had no visitors"
-        return f"The schedule stays: {why if due is None else 'its next decision is not yet due'}.", []
+        return f"The schedule stays: {why}.", []
     if terms.hold and now.now < state.held_until(now):
         return "The schedule stays: hold has not passed.", []
     if terms.hold and holdout.awaits_block(state, now.now):

@@ -46,7 +46,7 @@ def migrate_product_row(row: dict[str, Any]) -> dict[str, Any]:
     return migrated | {
         "prior_prices": None,
         "lows": [],
-        OPEN: [mode, None, [0, 0, 0, 0], row["tallies"], None],
+        OPEN: [mode, None, [0, 0, 0, 0], row["tallies"], None, row["totals"], None],
     }
 
 

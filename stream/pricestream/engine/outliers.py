@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 _WARM_UP_PERIODS = 5  # before these, too little is known of what is usual
 _BURST_FACTOR = 3  # times the usual visitors: more than a daily cycle brings
-_BURST_MARGIN = 50  # visitors: a quiet product trebles by chance
+BURST_MARGIN = 50  # visitors: a quiet product trebles by chance
 QUANTITY_FACTOR = 20  # times the usual largest quantity
 _LEAST_OTHERS = 3
 # What is usual grows by these factors with each withheld period.
@@ -42,7 +42,7 @@ class OutlierFilter:
             if largest_quantity > QUANTITY_FACTOR * usual:
                 self.quantity = _QUANTITY_CONCESSION * usual
                 return "bulk", f"one record has a quantity of {largest_quantity}, far above the usual"
-        crowded = visitors > _BURST_FACTOR * self.visitors + _BURST_MARGIN
+        crowded = visitors > _BURST_FACTOR * self.visitors + BURST_MARGIN
         if warm and crowded and 2 * units * self.visitors <= self.units * visitors:
             self.visitors *= _BURST_CONCESSION
             self.units *= _BURST_CONCESSION
@@ -51,12 +51,22 @@ class OutlierFilter:
             faded = _QUANTITY_DECAY * self.quantity
             self.quantity = largest_quantity if largest_quantity > faded else faded
         if visitors:
-            self.periods += not warm
-            weight = _RISING_WEIGHT if visitors > self.visitors else _FALLING_WEIGHT
-            weight = weight if warm else 1 / self.periods
-            self.visitors += weight * (visitors - self.visitors)
-            self.units += weight * (units - self.units)
+            self._add(visitors, units)
         return None
+
+    def add_visits(self, visitors: int, periods: int) -> None:
+        """Takes periods without sales or bursts, as if they had all been alike."""
+        for _ in range(periods):
+            self._add(visitors / periods, 0)
+
+    def _add(self, visitors: float, units: float) -> None:
+        if self.periods < _WARM_UP_PERIODS:
+            self.periods += 1
+            weight = 1 / self.periods
+        else:
+            weight = _RISING_WEIGHT if visitors > self.visitors else _FALLING_WEIGHT
+        self.visitors += weight * (visitors - self.visitors)
+        self.units += weight * (units - self.units)
 
     def dump(self) -> list[float]:
         return [self.periods, self.visitors, self.units, self.quantity]

@@ -23,7 +23,7 @@ from pricestream.contract.sharing import GroupSums, GroupTotals
 from pricestream.contract.validation import known_fields
 from pricestream.engine import holdout, operating
 from pricestream.engine.clock import Clock
-from pricestream.engine.closing import close_period, report_unseen
+from pricestream.engine.closing import close_period, report_unseen, report_visits
 from pricestream.engine.ids import fingerprint
 from pricestream.engine.measuring import measure_period
 from pricestream.engine.mode import Event
@@ -32,6 +32,7 @@ from pricestream.engine.product import ProductState
 from pricestream.engine.sales import add_purchase, add_refund, withholds
 from pricestream.engine.sleeping import wake
 from pricestream.engine.tally import whole
+from pricestream.engine.waiting import allow_waiting
 
 
 class Partition(PartitionState):
@@ -97,6 +98,7 @@ class Partition(PartitionState):
             add_purchase(state, tally, event, version)
             counts.purchase += 1
         elif type(event) is Refund:
+            self.end_waiting(state)
             add_refund(state, tally, event, version, self.clock)
             counts.refund += 1
         if opened:
@@ -148,32 +150,36 @@ class Partition(PartitionState):
         if self.outage.since is not None and not in_outage:
             self.change_all(products.values(), Event.SALES_STOP, at_tick=True)
         self.clock = now
-        for name in self._to_close(before, names, withheld, exempt):
-            state = products[name]
-            wake(state)
+        due = self._take_due(before, withheld, exempt)
+        # The list is in order already, which makes it quick to sort.
+        for name in sorted(names + list(due.difference(names))):
             unseen = name in withheld or (exempt is not None and name not in exempt)
-            if state.terms.holdout or state.enrolment is not None:
-                measure_period(state, before, now, self.groups, unseen)
-            elif unseen and (report := report_unseen(state, before, now)) is not None:
-                self.changed.add(name)
-                self._decisions.put(name, state.decision_due(now))
-                yield report
-                continue
-            outputs = close_period(state, before, now, self.context(state), unseen)
             self.changed.add(name)
-            self.watch(state)
-            yield from outputs
-            yield None
+            yield from self._close(products[name], before, unseen, name in due)
         # The period in which sales came back was in part an outage too, so this comes last.
         if self.outage.since is None and in_outage:
             self.change_all(products.values(), Event.SALES_RESTART, at_tick=True)
         self.groups.tick(at)
         self.counts.tick += 1
 
-    def _to_close(
-        self, before: Clock, active: list[str], withheld: Iterable[str], exempt: Iterable[str] | None
-    ) -> list[str]:
-        """The products with events, and those that are due, in the order of their names."""
+    def _close(self, state: ProductState, before: Clock, unseen: bool, due: bool) -> list[Output | None]:
+        now, group = self.clock, self.groups.view(state.terms.group)
+        if not (unseen or due) and (report := report_visits(state, before, now, group)) is not None:
+            return [report]
+        wake(state)
+        self.end_waiting(state)
+        if state.terms.holdout or state.enrolment is not None:
+            measure_period(state, before, now, self.groups, unseen)
+        elif unseen and (report := report_unseen(state, before, now)) is not None:
+            self._decisions.put(state.terms.name, state.decision_due(now))
+            return [report]
+        outputs = close_period(state, before, now, state.context(now, group), unseen)
+        allow_waiting(state, now)
+        self.watch(state)
+        return [*outputs, None]
+
+    def _take_due(self, before: Clock, withheld: Iterable[str], exempt: Iterable[str] | None) -> set[str]:
+        """The products that this tick must look at, with or without events."""
         now = self.clock.now
         assert now is not None
         # Times that count from the first tick are known only now, and long periods call for blocks.
@@ -188,7 +194,7 @@ class Partition(PartitionState):
             woken += self._decisions.take(now)
         # Whether the time on sale teaches must be settled now, also for a product without events.
         woken += [name for name in (*withheld, *(exempt or ())) if name in self.products]
-        return sorted({*active, *woken}) if woken else active
+        return set(woken)
 
     def _take_stock(self, record: Stock) -> None:
         state = self.find(record.product)

@@ -1,7 +1,7 @@
 """All the state of one ordered log, and how each change of a product is noted."""
 
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 
 from pricestream.contract.errors import Rejected
@@ -15,6 +15,7 @@ from pricestream.engine.outage import OutageWatch
 from pricestream.engine.product import ProductState
 from pricestream.engine.sleeping import AwakeProducts
 from pricestream.engine.teaching import teach_quiet_time
+from pricestream.engine.waiting import teach_waiting
 from pricestream.strategies.base import Context
 
 
@@ -84,12 +85,21 @@ class PartitionState:
             raise Rejected("unknown_product", f"product: {name!r} is unknown: {cause}")
         return state
 
-    @contextmanager
-    def changing(self, state: ProductState, at_tick: bool = False) -> Iterator[None]:
-        """Wraps a change of a product's terms, mode or schedule that does not come from closing its period.
+    def end_waiting(self, state: ProductState) -> None:
+        """Lets the product's visits teach. Call it before any change but of its mode or its tallies."""
+        if state.visits_wait_until is not None:
+            teach_waiting(state, self.context(state))
 
-        Where time on sale is evidence, the time so far belongs to the old state. If the change falls between
-        two ticks, nobody knows how much of the open period does.
+    def changing(self, state: ProductState) -> AbstractContextManager[None]:
+        """Wraps a change of a product's terms or schedule that does not come from closing its period."""
+        self.end_waiting(state)
+        return self._changing(state, at_tick=False)
+
+    @contextmanager
+    def _changing(self, state: ProductState, at_tick: bool) -> Iterator[None]:
+        """Where time on sale is evidence, the time so far belongs to the old state.
+
+        If the change falls between two ticks, nobody knows how much of the open period does.
         """
         if state.counted_until is not None:
             teach_quiet_time(state, self.clock, self.clock.withheld_until, self.context(state))
@@ -106,5 +116,5 @@ class PartitionState:
     def change_all(self, states: Iterable[ProductState], event: Event, at_tick: bool = False) -> None:
         for state in states:
             if state.mode.after(event) is not state.mode:
-                with self.changing(state, at_tick):
+                with self._changing(state, at_tick):
                     state.change_mode(event)

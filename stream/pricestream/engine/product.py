@@ -5,7 +5,7 @@ stands for the first tick: the product is older than that.
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pricestream.contract.errors import Rejected
 from pricestream.contract.instants import SECOND
@@ -30,6 +30,17 @@ if TYPE_CHECKING:
 
 # One call into pydantic for a schedule and its tiers costs half of one call each.
 _schedule: Callable[[dict[str, Any]], Schedule] = Schedule.__pydantic_validator__.validate_python
+Latest = tuple[int, int, Units, float]  # a period's end, visitors, units and profit
+
+
+class Waiting(NamedTuple):
+    """A run of periods with visits alone, which have yet to teach. Its times are Unix seconds."""
+
+    start: float
+    end: float
+    periods: int
+    visitors: int
+    latest_visitors: int
 
 
 class ProductState:
@@ -37,10 +48,10 @@ class ProductState:
 
     __slots__ = (
         "at", "awake", "caveats", "conversion", "costs", "counted_until", "created_at", "created_tick",
-        "decided_period", "enrolment", "final", "first_version", "has_new_evidence", "holdout", "latest",
+        "decided_period", "enrolment", "final", "first_version", "has_new_evidence", "holdout", "last_taught",
         "lows", "mode", "offer", "orders", "outliers", "override_until", "packed", "paid", "previous",
         "priced_at", "prior_prices", "proposal", "reason", "recent", "returns", "stock", "strategy",
-        "tallies", "terms", "totals", "uplift_sums", "version",
+        "tallies", "terms", "totals", "uplift_sums", "version", "visits_wait_until", "waiting",
     )  # fmt: skip
     awake: "AwakeProducts"  # its partition's
 
@@ -54,7 +65,7 @@ class ProductState:
         self.override_until: int | None = None
         # The figures.
         self.tallies: dict[int, Tally] = {}
-        self.latest: tuple[int, int, Units, float] | None = None  # end, visitors, units, profit
+        self.last_taught: Latest | None = None  # `latest`, but for periods that wait
         self.totals: tuple[int, Units, float] = (0, 0, 0.0)  # visitors, units, profit
         self.orders = 0
         self.caveats: dict[str, int] | None = None
@@ -90,6 +101,8 @@ class ProductState:
         self.has_new_evidence = False  # since the strategy's last decision
         self.outliers = OutlierFilter()
         self.uplift_sums: dict[str, ProfitSums] = {}
+        self.waiting: Waiting | None = None
+        self.visits_wait_until: float | None = None  # in Unix seconds
 
     @property
     def retired(self) -> bool:
@@ -112,16 +125,27 @@ class ProductState:
         cost = self.terms.cost
         return cost if self.returns is None else min(self.returns.raised(cost), self.terms.high)
 
+    @property
+    def latest(self) -> Latest | None:
+        """The last closed period that had events."""
+        if self.waiting is None:
+            return self.last_taught
+        return round(self.waiting.end * SECOND), self.waiting.latest_visitors, 0, 0.0
+
+    def posted_at(self, clock: Clock) -> float | None:
+        """When the prices last changed, in Unix seconds."""
+        priced_at = clock.first if self.priced_at is None else self.priced_at
+        return None if priced_at is None else priced_at / SECOND
+
     def context(self, clock: Clock, group: Group) -> Context:
         """What the strategy is told of the product's situation."""
-        priced_at = clock.first if self.priced_at is None else self.priced_at
         return Context(
             self.offer,
             clock.count - self.created_tick,
             self.terms.cost if self.returns is None else self.effective_cost(),
             group,
             clock.now,
-            None if priced_at is None else priced_at / SECOND,
+            self.posted_at(clock),
             self.stock,
         )
 

@@ -1,6 +1,6 @@
 """One product's state as a stored row, and back. A row leaves out most of what is as in a new product.
 
-Its *open part* is what changes between ticks, and its *settled part* is the rest.
+Its *open part* is what events and periods of visits alone change, and its *settled part* is the rest.
 """
 
 from dataclasses import astuple
@@ -20,17 +20,17 @@ from pricestream.engine.mode import mode_of
 from pricestream.engine.outliers import OutlierFilter
 from pricestream.engine.paid import PaidPrices
 from pricestream.engine.prior_prices import PriorPrices
-from pricestream.engine.product import ProductState
+from pricestream.engine.product import ProductState, Waiting
 from pricestream.engine.recent_schedules import RecentSchedules
 from pricestream.engine.rows import OPEN, StoredRow
 from pricestream.engine.tally import Tally
 from pricestream.engine.uplift import ProfitSums
 from pricestream.strategies.registry import strategy_for
 
-OPEN_PART = frozenset({"caveats", "conversion", "mode", "stock", "tallies"})
+OPEN_PART = frozenset({"caveats", "conversion", "mode", "stock", "tallies", "totals", "waiting"})
 # What takes much memory or is changed in place, and is not needed for an ordinary event.
 DETAILS = (
-    "enrolment", "latest", "lows", "outliers", "paid", "previous", "prior_prices", "proposal",
+    "enrolment", "last_taught", "lows", "outliers", "paid", "previous", "prior_prices", "proposal",
     "reason", "recent", "returns", "strategy", "uplift_sums",
 )  # fmt: skip
 # Attributes that are single values, each with the one that is left out.
@@ -52,14 +52,15 @@ def dump_open_part(state: ProductState) -> list[Any]:
     tallies = (
         [[version, each.dump()] for version, each in sorted(state.tallies.items())] if state.tallies else []
     )
-    return [sorted(state.mode.conditions), state.stock, state.conversion, tallies, state.caveats]
+    mode, waiting = sorted(state.mode.conditions), state.waiting and state.waiting[:]
+    return [mode, state.stock, state.conversion, tallies, state.caveats, state.totals, waiting]
 
 
 def dump_settled_part(state: ProductState) -> StoredRow:
     # The slices of offers are plain tuples, which JSON writes sooner.
     previous, single = state.previous, zip(_SINGLE.items(), _single_values(state), strict=True)
     row = {name: value for (name, usual), value in single if value != usual}
-    row["totals"], row["latest"], row["reason"] = state.totals, state.latest, state.reason
+    row["latest"], row["reason"] = state.last_taught, state.reason
     row["record"], row["offer"], row["previous"] = (
         state.terms.record,
         state.offer[:],
@@ -67,6 +68,8 @@ def dump_settled_part(state: ProductState) -> StoredRow:
     )
     row["prior_prices"], row["recent"], row["lows"] = state.prior_prices, state.recent.text, state.lows.dump()
     row["outliers"], row["strategy"] = state.outliers.dump(), state.strategy.dump()
+    if state.visits_wait_until is not None:
+        row["visits_wait_until"] = state.visits_wait_until
     if state.priced_at != state.at:
         row["priced_at"] = state.priced_at
     if state.proposal != state.offer:
@@ -90,17 +93,18 @@ def load_product(row: StoredRow) -> ProductState:
     for name, usual in _SINGLE.items():
         setattr(state, name, interned(row[name]) if name in row else usual)
     state.priced_at = interned(row.get("priced_at", state.at))
-    state.totals, state.offer = tuple(row["totals"]), _offer(row["offer"])
+    state.offer, state.visits_wait_until = _offer(row["offer"]), row.get("visits_wait_until")
     state.costs = tuple(map(tuple, row.get("costs", ())))
-    conditions, state.stock, conversion, tallies, state.caveats = row[OPEN]
-    state.mode, state.conversion = mode_of(conditions), tuple(conversion)
+    conditions, state.stock, conversion, tallies, state.caveats, totals, waiting = row[OPEN]
+    state.mode, state.conversion, state.totals = mode_of(conditions), tuple(conversion), tuple(totals)
+    state.waiting = waiting and Waiting._make(map(interned, waiting))
     state.tallies = {version: Tally.load(tally) for version, tally in tallies}
     load_details(state, row)
     return state
 
 
 def load_details(state: ProductState, row: StoredRow) -> None:
-    state.latest, state.reason = row["latest"] and tuple(row["latest"]), row["reason"]
+    state.last_taught, state.reason = row["latest"] and tuple(row["latest"]), row["reason"]
     state.proposal = _offer(row["proposal"]) if "proposal" in row else state.offer
     state.previous = row["previous"] and _offer(row["previous"])
     state.prior_prices = row["prior_prices"]

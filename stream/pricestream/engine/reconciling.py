@@ -77,6 +77,7 @@ class Reconciler:
             state.prior_prices = None  # an earlier release published it without them
         if schedule_of(state) != schedule:
             self.corrections += 1
+            self._partition.end_waiting(state)
             _put_in_force(state, schedule, self._partition.clock)
             self._partition.changed.add(schedule.product)
             self._partition.watch(state)

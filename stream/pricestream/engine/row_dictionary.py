@@ -24,13 +24,13 @@ DICTIONARY = (
     rb'"holdout":true,"enrolment":[1,"priced_at":1,"proposal":[[,"first_version":1,"counted_until":1'
     rb' should earn the most. This price tries 3% less, to learn.","record":"{\"product\":\"'
     rb'00000000,"created_at":1800000000000000,"created_tick":1'
-    rb'{"at":1800000000000000,"decided_period":1,"has_new_evidence":true,"orders":1,"version":1,"totals":['
-    rb'],"latest":[1800000000000000,1,0,0.0],"reason":"At an elasticity of about 2.0, '
+    rb'{"at":1800000000000000,"decided_period":1,"has_new_evidence":true,"orders":1,"version":1'
+    rb',"latest":[1800000000000000,1,0,0.0],"reason":"At an elasticity of about 2.0, '
     rb' should earn the most. This price tries 3% more, to learn.","record":"{\"product\":\"'
     rb"\",\"prices\":[9.99],\"floor\":,\"ceiling\":,\"strategy\":\"pooled\",\"cost\":"
     rb",\"currency\":\"USD\",\"group\":\",\"currency\":\"EUR\",\"group\":\""
     rb'\"}","offer":[[9.99],[0.0]],"previous":[[9.99],[0.0]],"prior_prices":[9.99],'
     rb'"recent":"[1,null,13,0,0,9.99]\n[2,1800000000000000,27,0,0,9.99]\n[3,18]\n","lows":[[1800000000.0,'
     rb']],"outliers":[5,0.0,0.0],"strategy":{"sales":[,0.0,0.0,0.0,0.0,0.0],null],"parts":[[0.0,0.0,-1],[1'
-    rb'00.0,0],[0.0,0.0]],"round":[18'
+    rb'00.0,0],[0.0,0.0]],"round":[18]},"visits_wait_until":18'
 )

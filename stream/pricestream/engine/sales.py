@@ -11,7 +11,7 @@ from pricestream.engine.costs import Returns, cost_at, with_cost
 from pricestream.engine.outliers import QUANTITY_FACTOR
 from pricestream.engine.paid import PaidPrices, tolerance
 from pricestream.engine.product import ProductState
-from pricestream.engine.tally import Tally
+from pricestream.engine.tally import Tally, with_sale
 
 # Times the posted price: above any tax or surcharge, and below a slip of the decimal point.
 _ABSURD_FACTOR = 3
@@ -36,7 +36,7 @@ def add_purchase(state: ProductState, tally: Tally, sale: Purchase, version: int
     tier = nearest if tier is None else tier
     profit = (price - cost) * quantity
     tally.orders += 1
-    tally.units[tier] += quantity
+    tally.units = with_sale(tally.units, tier, quantity)
     tally.revenue += price * quantity
     tally.profit += profit
     suspect = price > _ABSURD_FACTOR * prices[0] or sale.cost is not None
@@ -48,7 +48,7 @@ def add_purchase(state: ProductState, tally: Tally, sale: Purchase, version: int
     elif (tally.forgotten or state.mode.withholds_events) and withholds(state, tally, version):
         tally.withheld_orders += 1
     else:
-        tally.evidence_units[tier] += quantity
+        tally.evidence_units = with_sale(tally.evidence_units, tier, quantity)
         tally.evidence_profit += profit
         if quantity > tally.largest_quantity:
             tally.largest_quantity = quantity

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any
 
+from pricestream.contract.interning import interned
 from pricestream.contract.outputs import Units
 from pricestream.contract.terms import Offer
 
@@ -15,8 +16,8 @@ class Tally:
     """Every event counts in the figures. Only the evidence among them reaches a strategy."""
 
     prices: tuple[float, ...]
-    units: list[Units]
-    evidence_units: list[Units]
+    units: tuple[Units, ...]
+    evidence_units: tuple[Units, ...]
     visitors: int = 0
     orders: int = 0  # purchase records
     unmatched: int = 0  # of those, the ones with no version that are at no tier's price
@@ -36,7 +37,13 @@ class Tally:
 
     @classmethod
     def of(cls, offer: Offer) -> "Tally":
-        return cls(offer.prices, [0] * len(offer.prices), [0] * len(offer.prices))
+        unsold = interned((0,) * len(offer.prices))
+        return cls(offer.prices, unsold, unsold)
+
+    def has_only_visits(self) -> bool:
+        """Whether it has visitors, who all teach, and nothing else."""
+        others = self.orders or self.refunds or self.revenue or self.profit or self.withheld_visitors
+        return self.visitors > 0 and not others
 
     def dump(self) -> list[Any]:
         """The fields in order, without the zeros at the end."""
@@ -47,10 +54,16 @@ class Tally:
 
     @classmethod
     def load(cls, row: list[Any]) -> "Tally":
-        return cls(tuple(row[0]), *row[1:])
+        return cls(tuple(row[0]), tuple(row[1]), tuple(row[2]), *row[3:])
 
 
 _FIELDS = attrgetter(*Tally.__slots__)
+
+
+def with_sale(units: tuple[Units, ...], tier: int, quantity: Units) -> tuple[Units, ...]:
+    more = list(units)
+    more[tier] += quantity
+    return tuple(more)
 
 
 def money(amount: float) -> float:

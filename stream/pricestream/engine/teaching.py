@@ -90,7 +90,7 @@ def teach_tally(
         posted.offer,
         posted.last_period,
         visitors,
-        tuple(units if type(sum(units)) is int else map(whole, units)),
+        units if type(sum(units)) is int else tuple(map(whole, units)),
         profit,
         posted.source == "strategy",
         not timely,

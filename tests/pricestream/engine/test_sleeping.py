@@ -88,6 +88,16 @@ def test_events_stock_a_pause_and_a_checkpoint_wake_nothing():
         assert asleep(engine.partition) == ["tea"]
 
 
+def test_a_period_of_visits_alone_wakes_nothing():
+    engine = engine_with_room_for_one()
+    engine.process_many([product(strategy="pooled", holdout=0.1), product("mug"), tick(0)])
+    engine.process_many([visit(3), purchase(50), tick(1)])
+    engine.status("mug")
+    (period,) = engine.process_many([visit(4), tick(2)])
+    assert (period.product, period.visitors) == ("tea", 4)
+    assert asleep(engine.partition) == ["tea"]
+
+
 def test_a_large_table_is_loaded_asleep():
     partition, loader = Partition(), PartitionLoader(AWAKE_PRODUCTS // 2)
     for record in CATALOG:

@@ -37,6 +37,11 @@ class Pace:
         """Whether a block has told enough to be reviewed before its week is over."""
         return block is not None and self._is_enough(block.orders, block.end - block.start, block.end, 1)
 
+    def is_nearly_busy(self, block: Block | None) -> bool:
+        """Whether time alone may bring a review forward, or the end of the settling."""
+        orders = self.early_orders * REVIEW / SETTLE if block is None else block.orders
+        return orders >= BUSY_ORDERS
+
     def _is_enough(self, orders: float, seconds: float, now: float, share_of_block: float) -> bool:
         long_enough = seconds >= share_of_block * BUSY_SHARE_OF_AGE * self.age(now)
         return orders >= share_of_block * BUSY_ORDERS and long_enough

@@ -6,7 +6,9 @@ from typing import Any
 from pricestream.contract.errors import Rejected
 from pricestream.contract.status import Explanation
 from pricestream.contract.terms import Offer, Terms
-from pricestream.strategies.base import Context, Observation, Proposal, Strategy
+from pricestream.strategies.base import Context, Observation, Proposal
+from pricestream.strategies.group import Group
+from pricestream.strategies.patient import PatientStrategy
 from pricestream.strategies.pooled import sentences
 from pricestream.strategies.pooled.belief import KEY, Belief, Floats, hypotheses_for, right_elasticity
 from pricestream.strategies.pooled.choice import Trial, best_move, trial_width
@@ -23,7 +25,7 @@ _AT_ONCE = 0.0
 _TRIAL, _PACE, _EXTRA_COST = (attrgetter(*part.__slots__) for part in (Trial, Pace, ExtraCost))
 
 
-class Pooled(Strategy):
+class Pooled(PatientStrategy):
     """Prices a slow seller by what it and the other products of its `group` have sold.
 
     It believes at first that the starting price may well be the best, moves as far as the evidence carries,
@@ -67,27 +69,44 @@ class Pooled(Strategy):
         self._prices = terms.fit(terms.offer(self._prices, terms.start.step)).prices
 
     def observe(self, seen: Observation, context: Context) -> None:
-        terms = self.terms
         # While one of a set is held out or overridden, the others' prices do not move with its own.
-        if seen.late or seen.end is None or (terms.substitutes and not seen.own):
+        if seen.late or seen.end is None or (self.terms.substitutes and not seen.own):
             return
-        end, start = seen.end, seen.end - seen.seconds
-        move = round((sum(seen.offer.prices) / sum(terms.start.prices) - 1) * 1e6) / 1e6
         visitors = seen.visitors if self._sales.per_visitor else None
         if seen.orders or visitors:
-            add_sales(context.group, start, end, seen.orders, visitors, move, self._turns.angle)
+            move, angle = self._move_of(seen.offer), self._turns.angle
+            add_sales(context.group, seen.end - seen.seconds, seen.end, seen.orders, visitors, move, angle)
+        self.learn(seen, context)
+
+    @staticmethod
+    def share_visits(group: Group, start: float, end: float, visitors: int) -> None:
+        add_sales(group, start, end, 0, visitors, 0.0, 0.0)
+
+    def learn(self, seen: Observation, context: Context) -> None:
+        assert seen.end is not None
+        terms, end, start = self.terms, seen.end, seen.end - seen.seconds
         if seen.own and seen.orders:
             self._extra_cost.add(seen, terms.cost)
-
         settled = start
         if terms.settle is None and seen.version > 1 and context.posted_at is not None:
             settled = max(start, self._pace.teaches_from(context.posted_at, end, seen.orders, self._turns))
         share = 1.0 if settled == start else max(end - settled, 0.0) / (seen.seconds or 1)
-        exposure = share * (seen.seconds if visitors is None else visitors)
+        exposure = share * (seen.visitors if self._sales.per_visitor else seen.seconds)
         if exposure:
-            self._sales.add(Block(move, settled, end, share * seen.orders, exposure), context.group)
+            block = Block(self._move_of(seen.offer), settled, end, share * seen.orders, exposure)
+            self._sales.add(block, context.group)
         if self._due is None or self._is_busy():
             self._due = _AT_ONCE
+
+    def visits_wait_until(self, posted_at: float, now: float) -> float | None:
+        """The next review, or before it the time at which the price has settled."""
+        if self._due is None or self._pace.is_nearly_busy(self._sales.open):
+            return None
+        settled = posted_at + self._turns.settle
+        return settled if now < settled < self._due else self._due
+
+    def _move_of(self, offer: Offer) -> float:
+        return round((sum(offer.prices) / sum(self.terms.start.prices) - 1) * 1e6) / 1e6
 
     def _is_busy(self) -> bool:
         """A set of substitutes keeps to its common turns, however busy it is."""
