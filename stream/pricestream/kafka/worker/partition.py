@@ -149,9 +149,11 @@ class OwnedPartition:
 
     async def maintain(self) -> None:
         """Stores checkpoints, and answers others' writes to the schedules, until something fails."""
+        loop, every = asyncio.get_running_loop(), min(UPKEEP_SECONDS, self._context.timing.checkpoint_every)
         while True:
             with suppress(TimeoutError):
-                async with asyncio.timeout(min(UPKEEP_SECONDS, self._context.timing.checkpoint_every)):
+                # All partitions look at the same moments, as waking the process is what costs.
+                async with asyncio.timeout_at((round(loop.time() / every) + 1) * every):
                     await self._upkeep_wanted.wait()
             self._upkeep_wanted.clear()
             self._check()
