@@ -25,6 +25,13 @@ _ANSWER_SECONDS = 2
 _QUIET_HOURS = 5
 
 
+class _Answers(NamedTuple):
+    """The seconds that each took."""
+
+    readyz: list[float]
+    pauses: list[float]
+
+
 class _Period(NamedTuple):
     """One period's active products, and seconds."""
 
@@ -32,8 +39,7 @@ class _Period(NamedTuple):
     events_cpu: float
     tick_cpu: float
     tick_wall: float
-    readyz: list[float]
-    pauses: list[float]
+    answers: _Answers
 
 
 @asynccontextmanager
@@ -74,20 +80,28 @@ async def _pause_products(rig: Rig, names: list[str], over: asyncio.Event) -> li
     return waits
 
 
+@asynccontextmanager
+async def _probed(rig: Rig, names: list[str], answers: _Answers) -> AsyncIterator[None]:
+    """Asks `/readyz` and pauses these products in turn, for as long as the block runs."""
+    over = asyncio.Event()
+    probes = asyncio.gather(_ask_readyz(rig, over), _pause_products(rig, names, over))
+    yield
+    over.set()
+    readyz, pauses = await probes
+    answers.readyz.extend(readyz)
+    answers.pauses.extend(pauses)
+
+
 async def _period(rig: Rig, shop: LargeShop, seconds: float) -> _Period:
     (events, active), reports = shop.events(seconds), await rig.size(rig.topics.periods)
     _, before_events = await rig.send([events])
     await rig.stored()
-    (started, before_tick), over = await rig.send([shop.tick(seconds)]), asyncio.Event()
-    probes = asyncio.gather(
-        _ask_readyz(rig, over), _pause_products(rig, shop.names[reports % 1000 :: 97], over)
-    )
-    await rig.reported(reports + active)
-    wall = time.perf_counter() - started
-    over.set()
-    readyz, pauses = await probes
+    (started, before_tick), answers = await rig.send([shop.tick(seconds)]), _Answers([], [])
+    async with _probed(rig, shop.names[reports % 1000 :: 97], answers):
+        await rig.reported(reports + active)
+        wall = time.perf_counter() - started
     await rig.settled()
-    return _Period(active, before_tick - before_events, rig.cpu() - before_tick, wall, readyz, pauses)
+    return _Period(active, before_tick - before_events, rig.cpu() - before_tick, wall, answers)
 
 
 async def _sharing_seconds(broker: str, shop: LargeShop, partitions: int) -> float:
@@ -99,7 +113,8 @@ async def _sharing_seconds(broker: str, shop: LargeShop, partitions: int) -> flo
         return rig.cpu() - cpu
 
 
-def _answers_row(measure: str, readyz: list[float], pauses: list[float]) -> Row:
+def _answers_row(measure: str, answers: _Answers) -> Row:
+    readyz, pauses = answers
     figure = (
         f"`/readyz` in {max(readyz):.2f} s at most; {len(pauses)} pauses in "
         f"{statistics.median(pauses):.1f} s at the median, {max(pauses):.1f} s at most"
@@ -110,7 +125,7 @@ def _answers_row(measure: str, readyz: list[float], pauses: list[float]) -> Row:
 def _tick_rows(kind: str, period: _Period, bare: float) -> list[Row]:
     return [
         closing_row(f"`pooled` product at {kind} tick", period.tick_cpu, period.active, bare),
-        _answers_row(f"Answers in the {period.tick_wall:.0f} s of that tick", period.readyz, period.pauses),
+        _answers_row(f"Answers in the {period.tick_wall:.0f} s of that tick", period.answers),
     ]
 
 
@@ -128,21 +143,12 @@ async def decisions(broker: str, scale: float) -> AsyncIterator[Row]:
         await rig.start_workers()
         await rig.send([shop.tick(_HOUR)])  # at which all groups answer the last daily tick's sums at once
         await rig.settled()
-        readyz, pauses = [], []
+        answers = _Answers([], [])
         for number in range(_QUIET_HOURS):
-            over = asyncio.Event()
             await rig.send([shop.tick(_HOUR)])
-            probes = asyncio.gather(
-                _ask_readyz(rig, over), _pause_products(rig, shop.names[number::97], over)
-            )
-            await rig.settled()
-            over.set()
-            answers = await probes
-            readyz += answers[0]
-            pauses += answers[1]
-    yield _answers_row(
-        f"Answers at hourly ticks that wake what is due of {products:,} products", readyz, pauses
-    )
+            async with _probed(rig, shop.names[number::97], answers):
+                await rig.settled()
+    yield _answers_row(f"Answers at hourly ticks that wake what is due of {products:,} products", answers)
 
 
 async def long_tail(broker: str, scale: float) -> AsyncIterator[Row]:
