@@ -59,9 +59,9 @@ def awaits_block(state: ProductState, time: float) -> bool:
 
 def decision_due(state: ProductState, clock: Clock) -> float | None:
     """When a product with a holdout must be woken for it or for its strategy, in Unix seconds."""
-    due, enrolment = state.decision_due(clock), state.enrolment
     if state.mode.holds_schedule is not None:
         return None
+    due, enrolment = state.decision_due(clock), state.enrolment
     if is_in_blocks(state, clock) != (enrolment is not None):
         return _AT_ONCE
     if enrolment is None:

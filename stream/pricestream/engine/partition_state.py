@@ -1,7 +1,7 @@
 """All the state of one ordered log, and how each change of a product is noted."""
 
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from pricestream.contract.errors import Rejected
@@ -69,10 +69,13 @@ class PartitionState:
 
     def watch(self, state: ProductState) -> None:
         """Notes which tick must next look at the product. Call it after each change of its state."""
+        self._timers.put(state.terms.name, state.timer_due(self.clock))
+        self._watch_decision(state)
+
+    def _watch_decision(self, state: ProductState) -> None:
         terms = state.terms
         if state.tallies or (state.counted_until is None and terms.counts_time):
             self.active.add(terms.name)
-        self._timers.put(terms.name, state.timer_due(self.clock))
         if terms.holdout or state.enrolment is not None:
             self._decisions.put(terms.name, holdout.decision_due(state, self.clock))
         else:
@@ -90,14 +93,25 @@ class PartitionState:
         if state.visits_wait_until is not None:
             teach_waiting(state, self.context(state))
 
-    def changing(self, state: ProductState) -> AbstractContextManager[None]:
+    @contextmanager
+    def changing(self, state: ProductState) -> Iterator[None]:
         """Wraps a change of a product's terms or schedule that does not come from closing its period."""
         self.end_waiting(state)
-        return self._changing(state, at_tick=False)
+        with self._counting_time(state, at_tick=False):
+            yield
+        self.watch(state)
+
+    def change_all(self, states: Iterable[ProductState], event: Event, at_tick: bool = False) -> None:
+        """Begins or ends a pause, an outage or an empty shelf. None of these moves a timer."""
+        for state in states:
+            if state.mode.after(event) is not state.mode:
+                with self._counting_time(state, at_tick):
+                    state.change_mode(event)
+                self._watch_decision(state)
 
     @contextmanager
-    def _changing(self, state: ProductState, at_tick: bool) -> Iterator[None]:
-        """Where time on sale is evidence, the time so far belongs to the old state.
+    def _counting_time(self, state: ProductState, at_tick: bool) -> Iterator[None]:
+        """Where time on sale is evidence, the time before a change belongs to the old state.
 
         If the change falls between two ticks, nobody knows how much of the open period does.
         """
@@ -111,10 +125,3 @@ class PartitionState:
             if tally is None or not tally.sold_out:
                 state.counted_until = None
         self.changed.add(state.terms.name)
-        self.watch(state)
-
-    def change_all(self, states: Iterable[ProductState], event: Event, at_tick: bool = False) -> None:
-        for state in states:
-            if state.mode.after(event) is not state.mode:
-                with self._changing(state, at_tick):
-                    state.change_mode(event)

@@ -1,9 +1,10 @@
 """One partition's part in one group of products. `groups` passes its sums between the partitions."""
 
-from array import array
+import operator
 from base64 import urlsafe_b64decode
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from struct import Struct
 from sys import intern
 from typing import Any, ClassVar, NamedTuple
@@ -26,6 +27,11 @@ _LONGEST_WAIT = DAY
 # After a round's first sums, the home gives those of the other partitions this share of the wait to arrive.
 _GATHERING_SHARE = 1 / 32
 _first_number = Struct("d").unpack_from
+
+
+@cache
+def _numbers(count: int) -> Struct:
+    return Struct(f"{count}d")
 
 
 class Report(NamedTuple):
@@ -76,12 +82,10 @@ class SharedGroup(Group):
         packed = self._own.get(key, b"")
         if len(packed) <= NUMBER_BYTES * len(values):
             packed = self._make_room(key, len(values))
-        sums = array("d", packed)
-        for index, value in enumerate(values, 1):
-            sums[index] += value
-        if expires is not None:
-            sums[0] = expires
-        self._own[key] = sums.tobytes()
+        head = _numbers(1 + len(values))
+        expiry, *sums = head.unpack_from(packed)
+        added = head.pack(expiry if expires is None else expires, *map(operator.add, sums, values))
+        self._own[key] = added + packed[head.size :]
         self.sums_changed = True
         self._changed.add(self.name)
 

@@ -79,7 +79,7 @@ def test_sleeping_changes_no_output_and_no_row(seed):
 
 def test_events_stock_a_pause_and_a_checkpoint_wake_nothing():
     engine = engine_with_room_for_one()
-    engine.process_many([product(strategy="pooled"), product("mug"), tick(0)])
+    engine.process_many([product(strategy="pooled", holdout=0.1), product("mug"), tick(0)])
     engine.status("mug")
     stock = {"type": "stock", "product": "tea", "units": 9}
     for record in (visit(3), purchase(50), stock, {"type": "pause", "product": "tea"}, visit()):
