@@ -34,9 +34,9 @@ _SALES, _SIZE, _EARLY = range(3)
 _EXPECTED, _MADE = slice(3, None, 2), slice(4, None, 2)
 _LENGTH = 3 + 2 * BUCKETS
 _LEAST_BUCKETS = 4  # with held-out products; fewer say too little about chance
-# A sum of chance effects ever crosses the line z * (1 + t) / 2 with a probability of at most exp(-z * z / 2),
-# where t is time in any unit. So this z allows a look every day, for a chance of 10% that one misleads.
-_Z = 2.15
+# A sum of chance effects seldom crosses the line z * (1 + t) / 2, where t is time in any unit. With this z
+# and the early line below, a normal one that is looked at daily does so in 9% of cases in the kept blocks.
+_Z = 2.05
 _NARROWEST_AT = 8  # blocks; that unit of time, about a year
 # Before then the line starts from this share of z, not from a half. Early blocks are short and skewed, and
 # a half would tell too many shops of a gain that they do not have.
