@@ -29,7 +29,7 @@ from pricestream.engine.measuring import measure_period
 from pricestream.engine.mode import Event
 from pricestream.engine.partition_state import PartitionState
 from pricestream.engine.product import ProductState
-from pricestream.engine.sales import add_purchase, add_refund, withholds
+from pricestream.engine.sales import add_purchase, add_refund, check_sale, withholds
 from pricestream.engine.sleeping import wake
 from pricestream.engine.tally import whole
 from pricestream.engine.waiting import allow_waiting
@@ -98,6 +98,7 @@ class Partition(PartitionState):
             add_purchase(state, tally, event, version)
             counts.purchase += 1
         elif type(event) is Refund:
+            check_sale(state, tally, event)
             self.end_waiting(state)
             add_refund(state, tally, event, version, self.clock)
             counts.refund += 1

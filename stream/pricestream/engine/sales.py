@@ -21,7 +21,7 @@ _UNFILTERED_FACTOR = 10  # times the ceiling: too much even for a strategy that 
 def add_purchase(state: ProductState, tally: Tally, sale: Purchase, version: int) -> None:
     price, quantity, tier, prices = sale.price, sale.quantity, sale.tier, tally.prices
     if tier is not None or sale.currency is not None:
-        tier = _check(state, tally, sale)
+        tier = _checked_tier(state, tally, sale)
     if isinstance(price, str):
         price = _posted_price(state, tally, tier)
     cost = state.terms.cost
@@ -55,7 +55,7 @@ def add_purchase(state: ProductState, tally: Tally, sale: Purchase, version: int
 
 
 def add_refund(state: ProductState, tally: Tally, refund: Refund, version: int, clock: Clock) -> None:
-    tier, usual_cost = _check(state, tally, refund), _cost_of(state, version)
+    tier, usual_cost = _checked_tier(state, tally, refund), _cost_of(state, version)
     if refund.price is None:
         paid_back, recovered = refund.amount or 0.0, 0.0
         units = paid_back / tally.prices[tier or 0]
@@ -102,18 +102,20 @@ def _is_absurd(state: ProductState, price: float, cost: float, posted: float) ->
     return price > _ABSURD_FACTOR * posted or cost > _ABSURD_FACTOR * state.terms.ceiling
 
 
-def _check(state: ProductState, tally: Tally, sale: Sale) -> int | None:
-    """Refuses a wrong currency or tier, and returns the tier."""
+def check_sale(state: ProductState, tally: Tally, sale: Sale) -> None:
+    """Refuses a wrong tier or currency."""
     tier, last, currency = sale.tier, len(tally.prices) - 1, state.terms.currency
-    if tier is not None and tier > last:
-        if not tally.forgotten:
-            raise Rejected("unknown_tier", f"tier: the schedule has tiers 0 to {last}, not {tier}")
-        tier = last
-    if sale.currency is not None and sale.currency.upper() != currency:
-        if currency is not None:
-            raise Rejected("invalid", f"currency: the product is priced in {currency}, not {sale.currency}")
+    if tier is not None and tier > last and not tally.forgotten:
+        raise Rejected("unknown_tier", f"tier: the schedule has tiers 0 to {last}, not {tier}")
+    if sale.currency is not None and currency not in (None, sale.currency.upper()):
+        raise Rejected("invalid", f"currency: the product is priced in {currency}, not {sale.currency}")
+
+
+def _checked_tier(state: ProductState, tally: Tally, sale: Sale) -> int | None:
+    check_sale(state, tally, sale)
+    if sale.currency is not None and state.terms.currency is None:
         state.note("unchecked_currency")
-    return tier
+    return sale.tier and min(sale.tier, len(tally.prices) - 1)
 
 
 def _posted_price(state: ProductState, tally: Tally, tier: int | None) -> float:

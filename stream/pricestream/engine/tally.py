@@ -1,10 +1,10 @@
 """The sums of one schedule's events in the open period."""
 
 from dataclasses import dataclass
+from functools import cache
 from operator import attrgetter
 from typing import Any
 
-from pricestream.contract.interning import interned
 from pricestream.contract.outputs import Units
 from pricestream.contract.terms import Offer
 
@@ -37,7 +37,7 @@ class Tally:
 
     @classmethod
     def of(cls, offer: Offer) -> "Tally":
-        unsold = interned((0,) * len(offer.prices))
+        unsold = _no_units(len(offer.prices))
         return cls(offer.prices, unsold, unsold)
 
     def has_only_visits(self) -> bool:
@@ -58,6 +58,12 @@ class Tally:
 
 
 _FIELDS = attrgetter(*Tally.__slots__)
+
+
+@cache
+def _no_units(tiers: int) -> tuple[Units, ...]:
+    """Most tallies of a large catalog stay so, and share this one."""
+    return (0,) * tiers
 
 
 def with_sale(units: tuple[Units, ...], tier: int, quantity: Units) -> tuple[Units, ...]:

@@ -79,11 +79,33 @@ def test_waiting_changes_no_output_and_no_status(seed, monkeypatch):
             assert own.enrolment.level_days == pytest.approx(theirs.enrolment.level_days)
 
 
-def test_a_burst_of_bots_does_not_wait():
+@pytest.fixture
+def engine():
+    """Its product has had 24 visitors, most of whom wait."""
     engine = Engine()
-    engine.process_many([product(**SLOW), tick(0)])
+    engine.process_many([product(**SLOW, currency="EUR"), tick(0)])
     for minute in range(1, 9):
         engine.process_many([visit(3), tick(minute)])
+    assert engine.partition.products["tea"].waiting
+    return engine
+
+
+@pytest.mark.parametrize(
+    "record",
+    [
+        refund(50, currency="USD"),
+        refund(50, tier=3),
+        {"type": "override", "product": "tea", "prices": [999], "until": START + 9999},
+        product(**SLOW, currency="EUR", prices=[999]),
+    ],
+)
+def test_a_refused_record_leaves_the_visits_waiting(engine, record):
+    before = engine.snapshot()
+    assert [each.type for each in engine.process_many([record])] == ["rejected"]
+    assert engine.snapshot() == before
+
+
+def test_a_burst_of_bots_does_not_wait(engine):
     (period,) = engine.process_many([visit(200), tick(9)])
     assert "200 visitors, far above the usual" in period.decision
     assert engine.status("tea").total_visitors == 224
