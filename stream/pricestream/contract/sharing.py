@@ -7,18 +7,18 @@ A list of sums travels packed, as writing and reading its digits would cost more
 is little-endian doubles, in base64. The first is when the list expires, in Unix seconds, or 0 for never.
 """
 
-import math
 from array import array
 from collections.abc import Iterable
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from pricestream.contract.bounds import MAX_GROUP_KEYS, MAX_GROUP_NUMBERS, MAX_NAME_LENGTH, MAX_PARTITIONS
 
 NUMBER_BYTES = 8
 _SIZES = range(NUMBER_BYTES, NUMBER_BYTES * (MAX_GROUP_NUMBERS + 2), NUMBER_BYTES)
-_LARGEST = 1e103  # so that a product of two sums is still finite
+_LARGEST = 1e100  # so that a product of two sums is still finite
 PackedSums = dict[str, bytes]
 
 
@@ -34,7 +34,7 @@ def unpack_sums(sums: PackedSums, prefix: str = "") -> dict[str, list[float]]:
 def _numbers(sums: PackedSums) -> PackedSums:
     if not all(size in _SIZES for size in set(map(len, sums.values()))):
         raise ValueError(f"should have {NUMBER_BYTES} bytes a number, and {MAX_GROUP_NUMBERS} sums at most")
-    if not math.hypot(*array("d", b"".join(sums.values()))) <= _LARGEST:
+    if not np.abs(np.frombuffer(b"".join(sums.values()))).max(initial=0) <= _LARGEST:
         raise ValueError(f"should be finite numbers, below {_LARGEST:g}")
     return sums
 

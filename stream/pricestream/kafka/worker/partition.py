@@ -47,6 +47,7 @@ from pricestream.kafka.worker.pricing import Pricing
 from pricestream.kafka.worker.published import PublishedSchedules, cause_header
 
 log = logging.getLogger(__name__)
+_FEW_PRODUCTS = 100  # that have changed: a sender need not wait for so small a checkpoint
 
 
 class OwnedPartition:
@@ -143,7 +144,8 @@ class OwnedPartition:
     def _is_due(self) -> bool:
         """A large state is stored less often, or the worker would do little else."""
         elapsed = time.monotonic() - self._saved_at
-        if self._pricing.sender_waits and elapsed >= min(3 * self._copying_took, 5):
+        quick = len(self.partition.changed) <= _FEW_PRODUCTS
+        if self._pricing.sender_waits and (quick or elapsed >= min(3 * self._copying_took, 5)):
             return True
         return elapsed >= max(self._context.timing.checkpoint_every, min(10 * self._copying_took, 60))
 
