@@ -22,7 +22,7 @@ from pricestream.kafka.state.checkpoint import Position
 _PRODUCTS, _GROUPS, _PARTITIONS = 1_000_000, 1000, 64
 _DAY, _HOUR = 86_400, 3600
 _ANSWER_SECONDS = 2
-_QUIET_HOURS = 5
+_BUSY_HOURS, _QUIET_HOURS = 3, 5
 
 
 class _Answers(NamedTuple):
@@ -39,6 +39,7 @@ class _Period(NamedTuple):
     events_cpu: float
     tick_cpu: float
     tick_wall: float
+    bare: float  # for one event of the bare loop, right after the tick
     answers: _Answers
 
 
@@ -92,7 +93,7 @@ async def _probed(rig: Rig, names: list[str], answers: _Answers) -> AsyncIterato
     answers.pauses.extend(pauses)
 
 
-async def _period(rig: Rig, shop: LargeShop, seconds: float) -> _Period:
+async def _period(rig: Rig, shop: LargeShop, seconds: float, scale: float) -> _Period:
     (events, active), reports = shop.events(seconds), await rig.size(rig.topics.periods)
     _, before_events = await rig.send([events])
     await rig.stored()
@@ -101,7 +102,9 @@ async def _period(rig: Rig, shop: LargeShop, seconds: float) -> _Period:
         await rig.reported(reports + active)
         wall = time.perf_counter() - started
     await rig.settled()
-    return _Period(active, before_tick - before_events, rig.cpu() - before_tick, wall, answers)
+    tick_cpu = rig.cpu() - before_tick
+    bare = await bare_seconds(rig.connection.broker, scale)
+    return _Period(active, before_tick - before_events, tick_cpu, wall, bare, answers)
 
 
 async def _sharing_seconds(broker: str, shop: LargeShop, partitions: int) -> float:
@@ -122,10 +125,15 @@ def _answers_row(measure: str, answers: _Answers) -> Row:
     return Row(measure, figure, f"≤ {_ANSWER_SECONDS} s", max(*readyz, *pauses) <= _ANSWER_SECONDS)
 
 
-def _tick_rows(kind: str, period: _Period, bare: float) -> list[Row]:
+def _tick_rows(kind: str, periods: list[_Period]) -> list[Row]:
+    """The cost is that of the median period, and the answers are those of all."""
+    periods = sorted(periods, key=lambda period: period.tick_cpu / period.active / period.bare)
+    median, answers = periods[len(periods) // 2], [period.answers for period in periods]
+    readyz = [wait for each in answers for wait in each.readyz]
+    pauses = [wait for each in answers for wait in each.pauses]
     return [
-        closing_row(f"`pooled` product at {kind} tick", period.tick_cpu, period.active, bare),
-        _answers_row(f"Answers in the {period.tick_wall:.0f} s of that tick", period.answers),
+        closing_row(f"`pooled` product at {kind} tick", median.tick_cpu, median.active, median.bare),
+        _answers_row(f"Answers in such a tick, of {median.tick_wall:.0f} s", _Answers(readyz, pauses)),
     ]
 
 
@@ -156,12 +164,13 @@ async def long_tail(broker: str, scale: float) -> AsyncIterator[Row]:
     async with _stored(broker, LargeShop(aged, products // 10, groups // 10, partitions), partitions) as rig:
         short = await rig.start_workers()
     sharing = await _sharing_seconds(broker, LargeShop(aged, 0, groups, partitions), partitions)
-    bare, shop = await bare_seconds(broker, scale), LargeShop(aged, products, groups, partitions)
+    shop = LargeShop(aged, products, groups, partitions)
     async with _stored(broker, shop, partitions) as rig:
         long, members = await rig.start_workers(), await rig.members()
-        daily = await _period(rig, shop, _DAY)
-        await _period(rig, shop, _HOUR)  # in which all groups answer the daily tick's sums at once
-        hourly = await _period(rig, shop, _HOUR)
+        daily = await _period(rig, shop, _DAY, scale)
+        await rig.send([shop.tick(_HOUR)])  # at which all groups answer the daily tick's sums at once
+        await rig.settled()
+        hourly = [await _period(rig, shop, _HOUR, scale) for _ in range(_BUSY_HOURS if scale >= 0.01 else 1)]
         kept, peak = await rig.members() == members, rig.workers[0].peak
         rig.stop()
         shop.totals.check(await rig.totals(), "the worker")
@@ -173,7 +182,7 @@ async def long_tail(broker: str, scale: float) -> AsyncIterator[Row]:
     own, shared = stored.products / products, stored.groups / (groups * partitions)
     figure = f"{own:,.0f} bytes; and {shared:,.0f} for each group and partition"
     yield Row("Stored for each", figure, "< 600 bytes", own < 600)
-    for row in *_tick_rows("an hourly", hourly, bare), *_tick_rows("a daily", daily, bare):
+    for row in *_tick_rows("an hourly", hourly), *_tick_rows("a daily", [daily]):
         yield row
     share = sharing / (day := daily.events_cpu + daily.tick_cpu)
     figure = f"{share:.1%} ({sharing:.1f} of {day:.0f} s)"
