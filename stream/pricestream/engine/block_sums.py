@@ -98,7 +98,7 @@ def estimate_gain(parts: Sequence[Mapping[str, Sequence[float]]], now: int) -> G
     margin = student(freedom, line / math.sqrt(time)) * math.sqrt(variance)
     if margin > min(max(_WIDEST_UNCLEAR, abs(math.log(ratio))), -math.log(_LEAST_RATIO)):
         return None
-    lingering = _lingering(sums[..., _EARLY], made.sum(axis=2), by_count)
+    lingering = _lingering(sums[..., _EARLY], made.sum(axis=2))
     return Gain(
         gain=ratio * math.exp(-lingering) - 1,
         low=ratio * math.exp(-lingering - margin) - 1,
@@ -126,19 +126,18 @@ def _variance(sums: Floats, misses: Floats, buckets: int, least: float) -> tuple
     return float(parts.sum()), float(freedom)
 
 
-def _lingering(early: Floats, late: Floats, noise: float) -> float:
+def _lingering(early: Floats, late: Floats) -> float:
     """How much the switch to the starting prices still adds to the logarithm. Profits are by block and arm.
 
     A holdout that does worse early in its blocks than later is still recovering, as an unchanged shop would
-    not be. So much of that gap as chance cannot explain is used, and it only ever lowers the gain.
+    not be. Such a gap is believed even where chance could explain it, and it only ever lowers the gain.
     """
     totals = np.abs(early + late).sum(axis=1)
     weights = np.divide(1, totals, out=np.zeros(len(totals)), where=totals > 0)
     first, second = float(weights @ (early[:, 0] * late[:, 1])), float(weights @ (early[:, 1] * late[:, 0]))
     if not 0 < second < first or early.sum() <= 0:
         return 0.0
-    gap = math.log(first / second)  # Mantel and Haenszel's
-    return _LINGERING_SHARE * max(gap - noise * (1 + abs(float(late.sum() / early.sum()))) / gap, 0)
+    return _LINGERING_SHARE * math.log(first / second)  # Mantel and Haenszel's ratio
 
 
 def _noise(expected: Floats, made: Floats) -> tuple[float, int]:
