@@ -16,6 +16,7 @@ from pricesim.wholeshop.run import simulate_shop
 from pricestream.contract.instants import SECOND
 from pricestream.contract.sharing import PackedSums
 from pricestream.engine.groups import home_key
+from pricestream.engine.product_row import load_product
 from pricestream.engine.rows import OPEN, StoredRow, unpack_snapshot
 from pricestream.engine.shared_group import load_sums
 from pricestream.engine.storing import HEADING
@@ -97,7 +98,8 @@ class LargeShop:
     def events(self, seconds: float) -> tuple[Batch, int]:
         """A period's events, with each product's visits as a count; and how many products have any."""
         age = self.now - self._aged[HEADING]["first_tick"] / SECOND
-        rates = np.array([(row[OPEN][5][0], row.get("orders", 0)) for row in self._originals]) * seconds / age
+        states = map(load_product, self._originals)
+        rates = np.array([(state.totals[0], state.orders) for state in states]) * seconds / age
         visitors = self._random.poisson(rates[self._likes, 0])
         conversion = np.minimum(rates[:, 1] / np.maximum(rates[:, 0], 1e-9), 1)
         orders = self._random.binomial(visitors, conversion[self._likes])

@@ -40,7 +40,6 @@ class _Period(NamedTuple):
     tick_cpu: float
     tick_wall: float
     bare: float  # for one event of the bare loop, right after the tick
-    answers: _Answers
 
 
 @asynccontextmanager
@@ -93,18 +92,18 @@ async def _probed(rig: Rig, names: list[str], answers: _Answers) -> AsyncIterato
     answers.pauses.extend(pauses)
 
 
-async def _period(rig: Rig, shop: LargeShop, seconds: float, scale: float) -> _Period:
+async def _period(rig: Rig, shop: LargeShop, seconds: float, scale: float, answers: _Answers) -> _Period:
     (events, active), reports = shop.events(seconds), await rig.size(rig.topics.periods)
     _, before_events = await rig.send([events])
     await rig.stored()
-    (started, before_tick), answers = await rig.send([shop.tick(seconds)]), _Answers([], [])
+    started, before_tick = await rig.send([shop.tick(seconds)])
     async with _probed(rig, shop.names[reports % 1000 :: 97], answers):
         await rig.reported(reports + active)
         wall = time.perf_counter() - started
     await rig.settled()
     tick_cpu = rig.cpu() - before_tick
     bare = await bare_seconds(rig.connection.broker, scale)
-    return _Period(active, before_tick - before_events, tick_cpu, wall, bare, answers)
+    return _Period(active, before_tick - before_events, tick_cpu, wall, bare)
 
 
 async def _sharing_seconds(broker: str, shop: LargeShop, partitions: int) -> float:
@@ -125,15 +124,12 @@ def _answers_row(measure: str, answers: _Answers) -> Row:
     return Row(measure, figure, f"≤ {_ANSWER_SECONDS} s", max(*readyz, *pauses) <= _ANSWER_SECONDS)
 
 
-def _tick_rows(kind: str, periods: list[_Period]) -> list[Row]:
+def _tick_rows(kind: str, periods: list[_Period], answers: _Answers) -> list[Row]:
     """The cost is that of the median period, and the answers are those of all."""
-    periods = sorted(periods, key=lambda period: period.tick_cpu / period.active / period.bare)
-    median, answers = periods[len(periods) // 2], [period.answers for period in periods]
-    readyz = [wait for each in answers for wait in each.readyz]
-    pauses = [wait for each in answers for wait in each.pauses]
+    median = sorted(periods, key=lambda each: each.tick_cpu / each.active / each.bare)[len(periods) // 2]
     return [
         closing_row(f"`pooled` product at {kind} tick", median.tick_cpu, median.active, median.bare),
-        _answers_row(f"Answers in such a tick, of {median.tick_wall:.0f} s", _Answers(readyz, pauses)),
+        _answers_row(f"Answers in such a tick, of {median.tick_wall:.0f} s", answers),
     ]
 
 
@@ -167,10 +163,12 @@ async def long_tail(broker: str, scale: float) -> AsyncIterator[Row]:
     shop = LargeShop(aged, products, groups, partitions)
     async with _stored(broker, shop, partitions) as rig:
         long, members = await rig.start_workers(), await rig.members()
-        daily = await _period(rig, shop, _DAY, scale)
+        by_day, by_hour = _Answers([], []), _Answers([], [])
+        daily = await _period(rig, shop, _DAY, scale, by_day)
         await rig.send([shop.tick(_HOUR)])  # at which all groups answer the daily tick's sums at once
         await rig.settled()
-        hourly = [await _period(rig, shop, _HOUR, scale) for _ in range(_BUSY_HOURS if scale >= 0.01 else 1)]
+        hours = _BUSY_HOURS if scale >= 0.01 else 1
+        hourly = [await _period(rig, shop, _HOUR, scale, by_hour) for _ in range(hours)]
         kept, peak = await rig.members() == members, rig.workers[0].peak
         rig.stop()
         shop.totals.check(await rig.totals(), "the worker")
@@ -182,7 +180,7 @@ async def long_tail(broker: str, scale: float) -> AsyncIterator[Row]:
     own, shared = stored.products / products, stored.groups / (groups * partitions)
     figure = f"{own:,.0f} bytes; and {shared:,.0f} for each group and partition"
     yield Row("Stored for each", figure, "< 600 bytes", own < 600)
-    for row in *_tick_rows("an hourly", hourly), *_tick_rows("a daily", [daily]):
+    for row in *_tick_rows("an hourly", hourly, by_hour), *_tick_rows("a daily", [daily], by_day):
         yield row
     share = sharing / (day := daily.events_cpu + daily.tick_cpu)
     figure = f"{share:.1%} ({sharing:.1f} of {day:.0f} s)"
